@@ -37,7 +37,7 @@ def with_optimize(problem: SearchProblem, seed: int, **options: Any) -> Design |
 
 def with_sobol(problem: SearchProblem, seed: int) -> Design | None:
     designs = ssasc.sobol(SOBOL_POINTS, seed=seed, where=problem.where, **problem.space)
-    return ssasc.rank(problem.model, designs, **problem.question(), budget=DESIGN_BUDGET, seed=seed, **QUIET).best
+    return ssasc.rank(problem.model, designs, **problem.question(), seed=seed, **QUIET).best
 
 
 def suggested(trial: optuna.Trial, name: str, values: Any) -> float:

@@ -18,7 +18,8 @@ from ssasc.studies.rare.estimator import LEAST_TO_START
 from ssasc.studies.rare.lines import Finding, WeightedLines, joined
 from ssasc.studies.rare.runs import Bench
 
-_SOON = 5 * 10**7  # events of plain runs for one configuration
+_SOON = 5 * 10**7  # events of plain runs that take about as long as weighted runs take to compile
+_WORTH_WEIGHING = 2 * 10**6  # events of plain runs that take about as long as one configuration's weighted runs
 _EVENTS_FOR_A_CHANGE = 5_000  # with fewer, the event is not rare, and weighted runs would gain nothing
 _COMMON = 0.05  # a share that is not rare, whatever it costs to see
 _PROBES, _LONG_RUN = 4, 1_000  # plain runs that wait for the event; the events in one from which they are probed
@@ -125,7 +126,9 @@ class Handover:
             excess = (plain.high - plain.low) / 2 / goal.allowed(plain)
             needed = np.fmin(events * excess**2, 4 * each / goal.precision**2 if goal.precision else np.inf)
             needed = np.where(plain.verdict > Verdict.FEW_CHANGES, np.maximum(needed, 100 * events), needed)
-            slow = needed > np.minimum(_SOON, left / 2)
+            # The configurations share the cost of compiling.
+            worth_it = np.count_nonzero(unfinished & rare & (needed > _WORTH_WEIGHING))
+            slow = needed > np.minimum(max(_SOON / max(worth_it, 1), _WORTH_WEIGHING), left / 2)
             others = sum(not self._tried[other][members].all() for other in self._lines[self._lines.index(line) :])
             self._weigh(line, members, unfinished & rare & slow & (left >= LEAST_TO_START), left, others, goal)
         return self._settled[line][members]
