@@ -26,13 +26,17 @@ class Evaluator:
         self._counts: dict[Region, int] = {}
 
     def __call__(self, root: Expression) -> Floats:
+        if root not in self._values:
+            self.compute(root)
+        return self._values[root]
+
+    def compute(self, *roots: Expression) -> None:
+        """Many expressions are quicker to compute together than one by one."""
         values = self._values
-        if root not in values:
-            with np.errstate(all="ignore"):
-                for node in walk(root, stop=values.__contains__):
-                    if node not in values:
-                        values[node] = np.asarray(self._compute(node), float)
-        return values[root]
+        with np.errstate(all="ignore"):
+            for node in walk(*roots, stop=values.__contains__):
+                if node not in values:
+                    values[node] = np.asarray(self._compute(node), float)
 
     def count(self, region: Region) -> int:
         """The most copies that any configuration has of the region, within one copy of its parent."""

@@ -32,6 +32,7 @@ class Compiled:
     ir: str
     layout: Layout
     answers: dict[Expression, bool]  # it serves every sweep that gives these answers
+    _addresses: dict[str, int] = field(default_factory=dict)
 
     @functools.cached_property
     def _code(self) -> jit.llvm.ExecutionEngine:
@@ -39,8 +40,10 @@ class Compiled:
 
     def address(self, kernel: str) -> int:
         """0 if the program has no such kernel."""
-        with _lock:
-            return self._code.get_function_address(kernel)
+        if kernel not in self._addresses:
+            with _lock:
+                self._addresses[kernel] = self._code.get_function_address(kernel)
+        return self._addresses[kernel]
 
 
 @dataclass

@@ -21,6 +21,7 @@ def agenda_of(compiled: Compiled, evaluate: Evaluator, starts: int, lanes: int) 
     distinct = {time: position for position, time in enumerate(dict.fromkeys(time for _, time in run_kind.readings))}
     of_reading = np.array([distinct[time] for _, time in run_kind.readings], np.int64)
     times = np.empty((len(distinct), starts, lanes))
+    evaluate.compute(*distinct)
     for row, time in zip(times, distinct, strict=True):
         row.reshape(-1)[:] = evaluate(time)
     differs = (times[..., 1:] != times[..., :-1]).any(axis=1)[of_reading]

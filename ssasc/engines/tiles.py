@@ -18,7 +18,7 @@ WIDEST_VECTOR = 16  # tiles are the same on every processor
 
 @functools.lru_cache(maxsize=8)
 def traits(program: Program) -> list[Expression]:
-    """What moves the rates, on a logarithmic scale."""
+    """What moves the rates, on a logarithmic scale, and the probabilities of cases."""
     found = [log(maximum(region.count, 0.5)) for region in program.regions]
     found += [log(1 + abs(place.initial)) for place in program.places]
     any_thinned = any(firing.timer.method is Method.THINNED for firing in program.firings)
@@ -31,6 +31,7 @@ def traits(program: Program) -> list[Expression]:
         # Lanes run ahead to their own scheduled events, so it matters less how those delays differ.
         weight = 0.2 if timer.method is Method.SCHEDULED and any_thinned and not isinstance(timer, PeriodicTimer) else 1
         found += [weight * log(maximum(abs(rate), 1e-30)) for rate in rates]
+        found += [x for case in firing.outcomes for x in static_operands(case.probability) if not x.boolean]
         found += [0.25 * log(1 + abs(limit)) for limit in static_operands(timer.enabled) if not limit.boolean]
     found += [log(maximum(time, 1e-30)) for _, time in program.run_kind.readings if not program.run_kind.long]
     return [x for x in dict.fromkeys(found) if x.region is not None]

@@ -9,23 +9,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssasc.arrays import Floats, Integers
-from ssasc.compiler.analysis.ties import widest_tie
 from ssasc.compiler.codegen import abi
 from ssasc.compiler.compiled import Compiled
 from ssasc.compiler.mode import CLOCK, EVENT_LIST, LOCKSTEP, Mode
-from ssasc.compiler.program.run_kinds import HORIZON, window_lags
+from ssasc.compiler.program.run_kinds import window_lags
 from ssasc.compiler.random_numbers import run_keys
 from ssasc.engines import clock, event_list, lockstep
-from ssasc.engines.agenda import agenda_of
 from ssasc.engines.faults import StoppedRun
-from ssasc.engines.geometry import geometry_for
-from ssasc.engines.group_classes import with_classes
 from ssasc.engines.handle import table_of
 from ssasc.engines.memory import allocate, point_context
 from ssasc.engines.output import Counts, RunOutput
+from ssasc.engines.preparation import prepare
 from ssasc.engines.state import DONE, ENDLESS, FAULTY, TOO_MANY_BANDS, Sizes, State
 from ssasc.errors import LimitError
-from ssasc.evaluation import Evaluator
 from ssasc.expressions import Expression, Region
 from ssasc.language.elements import Activity, Place
 from ssasc.language.sweeps import Sweep
@@ -70,39 +66,33 @@ class Workspace:
         self.program = program = compiled.program
         self._sweep, self._size, width = sweep, len(members), compiled.layout.width
         lanes, abreast = _arrange(program.mode, self._size, len(runs), width)
-        # Spare lanes repeat the last member.
-        padded = np.minimum(np.arange(self._size + -self._size % (lanes // abreast)), self._size - 1)
-        self._members = np.repeat(members[padded], abreast)
-        limits = np.array(event_limits[padded], np.int64)
-        limits[self._size :] *= not program.mode.fused  # on the clock they must end when the others do
-        self._given: dict[Any, Floats] = {**sweep.given(self._members), HORIZON: np.asarray(horizon)}
-        self.evaluate = Evaluator(self._given)
-        assert lanes <= abi.MOST_CHUNKS * width
-        counts = tuple(map(self.evaluate.count, program.regions))
-        self._geometry = geometry = geometry_for(compiled, counts, lanes // width)
-        activities, class_members = with_classes(geometry, self.evaluate)
+        prepared = prepare(compiled, sweep, members, lanes, abreast, horizon)
+        self._members, self._given, self.evaluate = prepared.members, prepared.given, prepared.evaluate
+        self._geometry = geometry = prepared.geometry
+        limits = np.array(event_limits[prepared.padded], np.int64)
+        limits[self._size :] *= not program.mode.fused  # on the clock, spare lanes must end when the others do
         sizes = Sizes(
             context=len(geometry.context),
             words=geometry.size // 8,
             copies=len(geometry.copies),
             leaves=1 << max(geometry.thinned - 1, 0).bit_length(),
             lanes=lanes,
-            classes=len(class_members),
+            classes=len(prepared.class_members),
             covers=geometry.thinned if program.own_time else 0,
             variates=geometry.variates,
-            members=len(padded),
+            members=len(limits),
             runs=len(runs),
             readings=len(program.run_kind.readings),
         )
         self._memory, saved = allocate(sizes)
         self._state = State(
-            initial_states=geometry.initial_states(self.evaluate, len(self._members)).view(np.int64),
+            initial_states=prepared.initial_states,
             copies=geometry.copies,
-            activities=activities,
-            class_members=class_members,
+            activities=prepared.activities,
+            class_members=prepared.class_members,
             copy_keys=geometry.copy_keys,
             run_keys=(keys := run_keys(key, runs)),
-            agenda=agenda_of(compiled, self.evaluate, len(self._members) // lanes, lanes),
+            agenda=prepared.agenda,
             lags=horizon * window_lags(keys) if program.run_kind.long else np.zeros(len(keys)),
             event_limits=limits,
             width=width,
@@ -112,7 +102,7 @@ class Workspace:
             still_wanted_kernel=compiled.address(abi.STILL_WANTED),
             thinned=geometry.thinned,
             can_tie=program.can_tie,
-            widest_tie=widest_tie(program.usual_delays, self.evaluate),
+            widest_tie=prepared.widest_tie,
             adaptive=True,
             **saved,
         )

@@ -13,7 +13,7 @@ from ssasc.compiler.program.streams import Stream
 from ssasc.compiler.random_numbers import DRAW_STEP, LAST_SHIFT, MIX, WEYL_STEP
 from ssasc.compiler.rows import DType
 from ssasc.distributions._law import Uniforms
-from ssasc.expressions import CHANCE, Expression, Value, expression
+from ssasc.expressions import Expression, Value
 
 
 def uniform(f: Function, counter: Operand) -> Operand:
@@ -35,7 +35,7 @@ def uniforms(lanes: Lanes, stream: Stream, drawing: Expression, repeat: Value = 
         return _uniforms_at(lanes, stream, position)
     step = f.load("i64", f.offset(lanes.context, abi.STEP, "i64"))
     repeats = f.binary("mul", f.convert(lanes.value(repeat, DType.WHOLE), "i64"), i64(64 * DRAW_STEP % 2**64))
-    return _uniforms_at(lanes, stream, _after(f, repeats, step), CHANCE | expression(repeat).varies)
+    return _uniforms_at(lanes, stream, _after(f, repeats, step))
 
 
 def _position(lanes: Lanes, stream: Stream) -> Operand:
@@ -50,7 +50,7 @@ def _after(f: Function, position: Operand, draws: Operand) -> Operand:
     return f.binary("add", position, i64(WEYL_STEP) if draws.known == 1 else f.binary("mul", draws, i64(WEYL_STEP)))
 
 
-def _uniforms_at(lanes: Lanes, stream: Stream, position: Operand, varies: int = CHANCE) -> Uniforms:
+def _uniforms_at(lanes: Lanes, stream: Stream, position: Operand) -> Uniforms:
     f = lanes.f
     run = f.load("i64", lanes.address(RUN_KEY, DType.REAL), vector=True) if lanes.mode.fused else _run_key(lanes)
     copy = f.load("i64", f.offset(lanes.entry(abi.COPY_KEYS, "ptr"), lanes.copy(stream.owner), "i64"), fixed=True)
@@ -59,7 +59,7 @@ def _uniforms_at(lanes: Lanes, stream: Stream, position: Operand, varies: int = 
 
     def nth(n: int) -> Expression:
         step = i64(n * DRAW_STEP % 2**64)
-        return made.setdefault(n, RandomNumber(lambda: uniform(f, f.binary("add", counter, step)), varies))
+        return made.setdefault(n, RandomNumber(lambda: uniform(f, f.binary("add", counter, step))))
 
     return nth
 

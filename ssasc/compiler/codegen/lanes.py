@@ -12,7 +12,6 @@ from ssasc.compiler.codegen import abi
 from ssasc.compiler.codegen.arithmetic import Arithmetic, Computed
 from ssasc.compiler.codegen.lane_arrays import EVENTS_LEFT, FIRES, LANE_TIME, LaneArray
 from ssasc.compiler.llvm.builder import FALSE, TRUE, Function, Local, Module, Operand, i64, literal
-from ssasc.compiler.llvm.double_math import WITHIN_A_RANGE
 from ssasc.compiler.program.program import Program
 from ssasc.compiler.program.streams import Owner
 from ssasc.compiler.rows import NOW, DType, Row, dtype_of, same_in_every_lane, static_operands
@@ -25,8 +24,8 @@ from ssasc.language.limits import MAX_TOKENS
 class RandomNumber(Expression):
     """A leaf whose code is written only if a draw uses it."""
 
-    def __init__(self, write: Callable[[], Operand], varies: int) -> None:
-        super().__init__("uniform", value="uniform", varies=varies)
+    def __init__(self, write: Callable[[], Operand]) -> None:
+        super().__init__("uniform", value="uniform", varies=CHANCE)
         self.write = write
 
 
@@ -81,7 +80,8 @@ class Lanes(Arithmetic):
         self.live = EVENTS_LEFT > 0 if self.mode.vectors else constant(1)  # a lone lane stops with the engine's loop
         self._hoisted: dict[Hashable, Operand] = {}
         self._blocks: dict[Region, Operand] = {}
-        self._reductions: dict[tuple[Owner, str], Local] = {}
+        self._reductions: dict[Hashable, Local] = {}
+        self._repeat: Operand | None = literal("i32", 0)  # of the loop around a shared draw; None within such a draw
         self._at_exit: list[Callable[[], None]] = []
         if module.program.own_time:
             self.stand_ins[NOW] = maximum(LANE_TIME, Computed(self.now))
@@ -218,7 +218,9 @@ class Lanes(Arithmetic):
             return some
 
         with f.repeat(holds), self.block():
-            yield Computed(repeats.get(), (0, MAX_TOKENS))
+            outer, self._repeat = self._repeat, repeats.get()
+            yield Computed(self._repeat, (0, MAX_TOKENS))
+            self._repeat = outer
             repeats.set(f.binary("add", repeats.get(), 1))
 
     def unless_none(self, test: Expression) -> AbstractContextManager[None]:
@@ -235,6 +237,16 @@ class Lanes(Arithmetic):
         """By default for the present chunk. The caller must forget the rows that it writes."""
         chunks = chunks or self.f.binary("shl", i64(1), self.chunk)
         return self.f.call(helper, "i64", self.context, record, chunks, self.now, own=True)
+
+    def call_on_exit(self, key: Hashable, calls: Callable[[Operand], object]) -> None:
+        """Has the calls made once, on leaving, for the set of all chunks that come here."""
+        f = self.f
+
+        def if_wanted(chunks: Operand) -> None:
+            with f.branch(f.compare("ne", chunks, 0)):
+                calls(chunks)
+
+        self.reduce_on_exit(key, "or", f.binary("shl", i64(1), self.chunk), i64(0), if_wanted)
 
     @contextmanager
     def servers(self, region: Region, end: Value) -> Iterator[Expression]:
@@ -307,16 +319,16 @@ class Lanes(Arithmetic):
         return self.f.load(dtype.value, self.address(node, dtype), self.mode.vectors, name, fixed=node.static)
 
     def _operation(self, node: Expression, dtype: DType) -> Operand:
-        """A costly part of a draw that all lanes share is computed by the first chunk that needs it."""
-        shared = self.mode.shared_draws and node.varies == CHANCE and node.op in WITHIN_A_RANGE
-        if not (shared and all(map(same_in_every_lane, static_operands(node)))):
+        """The part of a draw that all lanes share is computed by the first chunk that needs it."""
+        shared, repeat = self.mode.shared_draws and node.varies == CHANCE, self._repeat
+        if repeat is None or not (shared and all(map(same_in_every_lane, static_operands(node)))):
             return super()._operation(node, dtype)
-        f, known, kept = self.f, self.f.local(FALSE), self.f.local(literal(dtype.value, 0))
-        outer, self._needed = self._needed, TRUE
-        with f.branch(f.invert(known.get()), rare=True), self.block():
+        f, kept_for, kept = self.f, self.f.local(literal("i32", -1)), self.f.local(literal(dtype.value, 0))
+        outer, self._needed, self._repeat = self._needed, TRUE, None
+        with f.branch(f.compare("ne", kept_for.get(), repeat), rare=True), self.block():
             kept.set(f.lane(super()._operation(node, dtype), i64(0)))
-            known.set(TRUE)
-        self._needed = outer
+            kept_for.set(repeat)
+        self._needed, self._repeat = outer, repeat
         return kept.get()
 
     def store(self, row: Row | Place, value: Value) -> None:
@@ -356,7 +368,7 @@ class Lanes(Arithmetic):
     # Leaving
 
     def reduce_on_exit(
-        self, key: tuple[Owner, str], op: str, operand: Operand, neutral: Operand, use: Callable[[Operand], None]
+        self, key: Hashable, op: str, operand: Operand, neutral: Operand, use: Callable[[Operand], None]
     ) -> None:
         """Joins the operands of all chunks by "min", "max" or "or", and uses the result once, on leaving."""
         f = self.f

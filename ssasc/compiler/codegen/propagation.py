@@ -131,6 +131,15 @@ class Propagator:
         f, region = lanes.f, watcher.region
         name = self.module.helper(watcher, "refresh", lambda inner, flag: self._body(inner, watcher, flag))
 
+        by_key = only_enabled and isinstance(watcher, ImmediateTimer) and watcher.key is not None
+        by_bit = only_enabled and isinstance(watcher, Timer) and self.local[watcher] is not None
+        if chunks is None and lanes.mode.vectors and isinstance(watcher, Timer) and (region is anchor or not (by_key or by_bit)):
+            # Nothing in a kernel reads what a timer writes, so one call can serve all the chunks.
+            lanes.call_on_exit(
+                (watcher, anchor), lambda some: self._call_copies(lanes, watcher, anchor, some, changed, False)
+            )
+            return
+
         def call(record: Operand) -> None:
             changed.set(f.binary("or", changed.get(), f.compare("ne", self._call(lanes, name, record, chunks), 0)))
 

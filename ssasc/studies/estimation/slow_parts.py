@@ -71,6 +71,7 @@ class SlowParts:
         self._paces: dict[ActivityWatch, _Pace] = {}
         self._moving: dict[CountWatch, bool] = {}
         self._delays: dict[ActivityWatch, Floats] = {}
+        self._maxima: dict[Expression, Floats] = {}
 
     def find(self, watched: Watched, estimate: Floats, size: Floats, half_width: Floats) -> Iterator[SlowPart]:
         """For a measure with this estimate. ``size`` is what its precision is relative to."""
@@ -200,6 +201,8 @@ class SlowParts:
         """A count that has moved one way all along, and has not slowed down, will come to the limit ahead of it."""
         level, early, late = (self._mean(series) for series in (watch.level, watch.early_change, watch.late_change))
         steady = (self._standard_errors(watch.late_change, watch.level) > significant) & (late / early > 0.6)
+        if not steady.any():
+            return
         limits = np.array([np.broadcast_to(self._evaluate(limit), len(level)) for limit in watch.limits])
         waits = (limits - level) / late * self._window / 2
         waits = np.where(steady & (waits > 0) & (np.abs(limits) < _NO_LIMIT), waits, math.inf)
@@ -230,8 +233,11 @@ class SlowParts:
 
     def _largest(self, x: Expression) -> Floats:
         """Of its finite values in the copies of a scope, or 0."""
-        values = np.nan_to_num(np.atleast_1d(self._evaluate(x)), posinf=0)
-        return np.broadcast_to(values.max(axis=tuple(range(values.ndim - 1)), initial=0), len(self._runs))
+        if x not in self._maxima:
+            values = np.nan_to_num(np.atleast_1d(self._evaluate(x)), posinf=0)
+            largest = values.max(axis=tuple(range(values.ndim - 1)), initial=0)
+            self._maxima[x] = np.broadcast_to(largest, len(self._runs))
+        return self._maxima[x]
 
     def _anywhere(self, test: Expression) -> Flags:
         return self._largest(test) > 0

@@ -240,6 +240,7 @@ def _jobs_by_bin(output: RunOutput, histogram: HistogramReadings) -> Floats:
 def _evaluated(output: RunOutput, expressions: list[list[Expression]]) -> Floats:
     """Expressions of the readings, with the axes column, value, run and lane."""
     evaluate = Evaluator(output.values)
+    evaluate.compute(*(x for row in expressions for x in row))
     values = np.full((len(expressions), max(map(len, expressions)), output.runs, len(output.events)), math.nan)
     for column, row in zip(values, expressions, strict=True):
         for cell, x in zip(column, row, strict=False):
