@@ -66,7 +66,7 @@ def _write_fire(lanes: Lanes, firing: Firing, propagator: Propagator) -> None:
     with lanes.firing_chunks(code_of(firing.timer, lanes).choose, among) as (fires, fired):
         if firing.timer.method is Method.THINNED:
             lanes.use_clock_time()  # every lane that fires is at the tick
-        propagator.propagate(lanes, firing.timer, fire(lanes, firing, fires))
+        propagator.propagate(lanes, firing, fire(lanes, firing, fires))
     lanes.finish(fired)
 
 

@@ -246,7 +246,8 @@ class Lanes(Arithmetic):
             with f.branch(f.compare("ne", chunks, 0)):
                 calls(chunks)
 
-        self.reduce_on_exit(key, "or", f.binary("shl", i64(1), self.chunk), i64(0), if_wanted)
+        present = f.binary("shl", i64(1), self.chunk)
+        self.reduce_on_exit(key, "or", present, i64(0), if_wanted if self.mode.vectors else calls)
 
     @contextmanager
     def servers(self, region: Region, end: Value) -> Iterator[Expression]:

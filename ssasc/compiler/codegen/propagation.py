@@ -7,19 +7,23 @@ another scope has many, and is called for each copy below the deepest scope in w
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 from ssasc.compiler.codegen import locally_enabled
 from ssasc.compiler.codegen.arithmetic import Computed
 from ssasc.compiler.codegen.cached_values import refresh_value
+from ssasc.compiler.codegen.lane_arrays import FIRES
 from ssasc.compiler.codegen.lanes import KernelModule, Lanes
 from ssasc.compiler.codegen.signals import nominate
 from ssasc.compiler.codegen.timers.dispatch import code_of
-from ssasc.compiler.llvm.builder import FALSE, TRUE, Local, Operand
+from ssasc.compiler.llvm.builder import FALSE, TRUE, Local, Operand, literal
 from ssasc.compiler.program.cached_values import CachedValue
+from ssasc.compiler.program.disabling import can_only_disable
+from ssasc.compiler.program.program import Firing
 from ssasc.compiler.program.timers import ImmediateTimer, MultiServer, Timer, WaitingGroup
 from ssasc.compiler.rows import DType, is_static, rows_read
-from ssasc.expressions import Expression, Region, walk
+from ssasc.expressions import Expression, Region, conjuncts, constant, fold, walk
 
 Watcher = CachedValue | Timer | WaitingGroup
 
@@ -51,16 +55,16 @@ class Propagator:
                     self._readers.setdefault(row, []).append(watcher)
 
     def refresh_all(self, lanes: Lanes) -> None:
-        changed = lanes.f.local(FALSE)
         for watcher in self._order:
-            self._call_copies(lanes, watcher, self.program.root, lanes.all_chunks(), changed, False)
+            self._call_copies(lanes, watcher, self.program.root, lanes.all_chunks())
 
-    def propagate(self, lanes: Lanes, fired: Timer, changed: dict[Expression, Local | None]) -> None:
+    def propagate(self, lanes: Lanes, firing: Firing, changed: dict[Expression, Local | None]) -> None:
+        fired = firing.timer
         pending: dict[Watcher, list[tuple[Expression | None, Change]]] = {fired: [(None, Change(fired.region, None))]}
         high_fan_out: list[tuple[Expression, Change]] = []
 
         def announce(row: Expression, change: Change) -> None:
-            readers = self._readers.get(row, [])
+            readers = [x for x in self._readers.get(row, []) if not self._is_unmoved(x, row, firing)]
             if sum(not isinstance(reader, CachedValue) for reader in readers) > _INLINE_READERS:
                 high_fan_out.append((row, change))
                 readers = [reader for reader in readers if isinstance(reader, CachedValue)]
@@ -83,7 +87,15 @@ class Propagator:
                     announce(row, Change(anchor if anchor.encloses(row.region) else row.region, flag))
         for row, change in high_fan_out:
             with lanes.f.branch(_any_set(lanes, [change.flag])), lanes.block():
-                self._call(lanes, self._waker(row, change.anchor), lanes.record, None)
+                self._wake(lanes, row, change.anchor)
+
+    def _is_unmoved(self, watcher: Watcher, row: Expression, firing: Firing) -> bool:
+        """An immediate activity need not hear of what can only disable it, since it looks again before it fires."""
+        if not isinstance(watcher, ImmediateTimer) or (
+            self.local[watcher] is not None and row.region is watcher.region
+        ):
+            return False
+        return can_only_disable(firing, row, watcher, self.module.facts)
 
     def _refresh(
         self,
@@ -96,9 +108,11 @@ class Propagator:
     ) -> None:
         if watcher.region is anchor and anchor.encloses(home) and self._is_small(watcher):
             self._body(lanes, watcher, changed)
+        elif isinstance(watcher, Timer):
+            from_outside = all(row is not None and row.region is not watcher.region for row in rows)
+            self._call_timer(lanes, watcher, anchor, from_outside)
         else:
-            only_enabled = all(row is not None and row.region is not watcher.region for row in rows)
-            self._call_copies(lanes, watcher, anchor, None, changed, only_enabled)
+            changed.set(self._call_copies(lanes, watcher, anchor))
 
     def _is_small(self, watcher: Watcher) -> bool:
         timed = isinstance(watcher, Timer) and not isinstance(watcher, ImmediateTimer)
@@ -119,65 +133,71 @@ class Propagator:
             locally_enabled.note(lanes, watcher, local)
         code_of(watcher, lanes).refresh()
 
-    def _call_copies(
-        self,
-        lanes: Lanes,
-        watcher: Watcher,
-        anchor: Region,
-        chunks: Operand | None,
-        changed: Local,
-        only_enabled: bool,
-    ) -> None:
-        f, region = lanes.f, watcher.region
-        name = self.module.helper(watcher, "refresh", lambda inner, flag: self._body(inner, watcher, flag))
+    def _call_copies(self, lanes: Lanes, watcher: Watcher, anchor: Region, chunks: Operand | None = None) -> Operand:
+        """Refreshes every copy below the anchor, by default in the present chunk. Returns whether a value changed."""
+        f, changed = lanes.f, lanes.f.local(FALSE)
+        changed.set(FALSE)
+        with nullcontext() if watcher.region is anchor else f.count(*_copies_below(lanes, watcher, anchor)) as instance:
+            changed.set(f.binary("or", changed.get(), f.compare("ne", self._call(lanes, watcher, instance, chunks), 0)))
+        return changed.get()
 
-        by_key = only_enabled and isinstance(watcher, ImmediateTimer) and watcher.key is not None
-        by_bit = only_enabled and isinstance(watcher, Timer) and self.local[watcher] is not None
-        if chunks is None and lanes.mode.vectors and isinstance(watcher, Timer) and (region is anchor or not (by_key or by_bit)):
-            # Nothing in a kernel reads what a timer writes, so one call can serve all the chunks.
-            lanes.call_on_exit(
-                (watcher, anchor), lambda some: self._call_copies(lanes, watcher, anchor, some, changed, False)
-            )
-            return
+    def _call_timer(self, lanes: Lanes, timer: Timer, anchor: Region, from_outside: bool) -> None:
+        """Where the change is ``from_outside`` the timer's scope, only the copies that it may concern are refreshed."""
+        immediate = isinstance(timer, ImmediateTimer) and not timer.always_checks
+        key = timer.key if isinstance(timer, ImmediateTimer) else None
+        from_outside &= timer.region is not anchor
+        fired = FIRES if lanes.mode.vectors else constant(1)
+        gate = fired & _gate(timer, anchor) if immediate and from_outside else constant(1)
+        with lanes.if_any(gate := lanes.hold(gate)):
+            if from_outside and key is not None:
+                self._call_named(lanes, timer, key, gate)
+            elif from_outside and self.local[timer] is not None:
+                with locally_enabled.each(lanes, timer, *_copies_below(lanes, timer, anchor)) as instance:
+                    self._call(lanes, timer, instance)
+            else:  # nothing in a kernel reads what a timer writes, so one call at the end serves all chunks
+                lanes.call_on_exit((timer, anchor), lambda chunks: self._call_copies(lanes, timer, anchor, chunks))
 
-        def call(record: Operand) -> None:
-            changed.set(f.binary("or", changed.get(), f.compare("ne", self._call(lanes, name, record, chunks), 0)))
+    def _call_named(self, lanes: Lanes, timer: Timer, key: Expression, wanted: Expression) -> None:
+        """Refreshes each copy whose index is the key of some wanted lane."""
+        f, count = lanes.f, Computed(lanes.number("copies below", timer.region, 0))
+        left, keys = f.local(literal("i32", 0)), lanes.value(key, DType.WHOLE)
+        left.set(f.lane_bits(lanes.value(wanted & (key >= 0) & (key < count), DType.MASK)))
+        with f.repeat(lambda: f.compare("ne", left.get(), 0)):
+            index = f.lane(keys, f.lowest_bit(left.get()))
+            left.set(f.binary("and", left.get(), f.lane_bits(f.compare("ne", keys, index))))
+            self._call(lanes, timer, f.convert(index, "i64"))
 
-        def call_instance(instance: Operand) -> None:
-            call(lanes.record_of(region, instance))
-
-        if region is anchor:
-            call(lanes.record)
-            return
-        below = lanes.number("copies below", region, anchor.depth)
-        first = f.binary("mul", lanes.instance(anchor), below)
-        end = f.binary("add", first, below)
-        if only_enabled and isinstance(watcher, ImmediateTimer) and watcher.key is not None:
-            named = lanes.value((watcher.key >= 0) & (watcher.key < Computed(below)), DType.MASK)
-            keys = lanes.value(watcher.key, DType.WHOLE)
-            with f.each_bit(f.lane_bits(named)) as lane:
-                call_instance(f.convert(f.lane(keys, lane), "i64"))
-            return
-        if not (only_enabled and isinstance(watcher, Timer) and self.local[watcher] is not None):
-            with f.count(first, end) as instance:
-                call_instance(instance)
-            return
-        with locally_enabled.each(lanes, watcher, first, end) as instance:
-            call_instance(instance)
-
-    def _waker(self, row: Expression, anchor: Region) -> str:
+    def _wake(self, lanes: Lanes, row: Expression, anchor: Region) -> None:
         """One function for all the activities that read a row, lest the code grow with their number squared."""
 
-        def body(lanes: Lanes, changed: Local) -> None:
+        def body(inner: Lanes, changed: Local) -> None:
             for reader in self._readers[row]:
-                if not isinstance(reader, CachedValue):
-                    self._call_copies(lanes, reader, anchor, None, changed, reader.region is not row.region)
+                if isinstance(reader, Timer):
+                    self._call_timer(inner, reader, anchor, reader.region is not row.region)
+                elif isinstance(reader, WaitingGroup):
+                    self._call_copies(inner, reader, anchor)
 
-        return self.module.helper((id(row), anchor), "wake", body)
-
-    def _call(self, lanes: Lanes, name: str, record: Operand, chunks: Operand | None) -> Operand:
+        name = self.module.helper((id(row), anchor), "wake", body)
         lanes.forget()
-        return lanes.call(name, record, chunks)
+        lanes.call_on_exit(name, lambda chunks: lanes.call(name, lanes.record, chunks))
+
+    def _call(self, lanes: Lanes, watcher: Watcher, instance: Operand | None, chunks: Operand | None = None) -> Operand:
+        """Refreshes one copy; without an ``instance``, the one that the kernel acts for or within."""
+        name = self.module.helper(watcher, "refresh", lambda inner, flag: self._body(inner, watcher, flag))
+        lanes.forget()
+        return lanes.call(name, lanes.record if instance is None else lanes.record_of(watcher.region, instance), chunks)
+
+
+def _copies_below(lanes: Lanes, watcher: Watcher, anchor: Region) -> tuple[Operand, Operand]:
+    """The first of the watcher's copies within the present copy of the anchor, and the end of them."""
+    count = lanes.number("copies below", watcher.region, anchor.depth)
+    first = lanes.f.binary("mul", lanes.instance(anchor), count)
+    return first, lanes.f.binary("add", first, count)
+
+
+def _gate(timer: Timer, anchor: Region) -> Expression:
+    """The part of the enabling that is the same for all copies below the anchor."""
+    return fold("and", (x for x in conjuncts(timer.enabled) if x.region is None or x.region.encloses(anchor)), 1)
 
 
 def _any_set(lanes: Lanes, flags: Iterable[Local | None]) -> Operand:
