@@ -321,7 +321,7 @@ class Lanes(Arithmetic):
 
     def _operation(self, node: Expression, dtype: DType) -> Operand:
         """The part of a draw that all lanes share is computed by the first chunk that needs it."""
-        shared, repeat = self.mode.shared_draws and node.varies == CHANCE, self._repeat
+        shared, repeat = self.mode.shared_draws and node.varies == CHANCE and not self.f.is_at_entry, self._repeat
         if repeat is None or not (shared and all(map(same_in_every_lane, static_operands(node)))):
             return super()._operation(node, dtype)
         f, kept_for, kept = self.f, self.f.local(literal("i32", -1)), self.f.local(literal(dtype.value, 0))

@@ -95,6 +95,11 @@ class Function:
         yield
         self._lines = outer
 
+    @property
+    def is_at_entry(self) -> bool:
+        """No branch may be written there, or LLVM would leave the locals that follow it in memory."""
+        return self._lines is self._entry
+
     def type(self, kind: str, vector: bool) -> str:
         if kind == "mask":
             kind = "i32" if vector and self.wide_masks else "i1"
@@ -111,7 +116,7 @@ class Function:
         self._count += 1
         value = Operand(kind, f"%{re.sub(r'[^A-Za-z0-9]+', '_', name)[:30].lstrip('0123456789')}.{self._count}", vector)
         self.do(f"{value.text} = {instruction}")
-        if self._lines is self._entry:
+        if self.is_at_entry:
             self._hoisted.add(value)
         return value
 
@@ -122,7 +127,7 @@ class Function:
         if value.known is not None:
             scalar = f"i32 {-int(value.known)}" if padded else self.typed(value)
             return Operand(value.kind, f"splat ({scalar})", True, value.known)
-        if value in self._hoisted and self._lines is not self._entry:
+        if value in self._hoisted and not self.is_at_entry:
             if value not in self._splats:
                 with self.at_entry():
                     self._splats[value] = self.splat(value)
@@ -339,6 +344,7 @@ class Function:
         if test.known and returns is None:
             yield
             return
+        assert not self.is_at_entry
         then, after = self._label("then"), self._label("after")
         self.do(f"br i1 {test.text}, label %{then}, label %{after}{', !prof !1' if rare else ''}")
         self._enter(then)
