@@ -122,7 +122,10 @@ class Facts:
         if node.boolean:
             return 0, 1
         if node.static:
-            return (0, _SMALL) if self.always((floor(node) == node) & (node >= 0) & (node <= _SMALL)) else None
+            ranges = (0, _SMALL), (-_SMALL, 0)
+            return next(
+                (r for r in ranges if self.always((floor(node) == node) & (node >= r[0]) & (node <= r[1]))), None
+            )
         if node.op == "place" or (isinstance(node, Row) and node.kind is DType.WHOLE):
             return 0, MAX_TOKENS
         return getattr(node, "whole", None)

@@ -114,15 +114,17 @@ def _move_by_case(
     fixed_steps = all(place in outcome.change and outcome.change[place].static for outcome, _ in cases)
     # Copies often differ in which places they use, which one test settles for all lanes.
     in_use = fold("or", (outcome.change[place] != 0 for outcome, _ in cases), 0) if fixed_steps else constant(1)
-    with lanes.unless_none(in_use), lanes.unless_none(fold("or", (mask for _, mask in cases), 0)):
+    taken = fold("or", (mask for _, mask in cases), 0) if len(cases) < len(firing.outcomes) else constant(1)
+    with lanes.unless_none(in_use), lanes.unless_none(taken):
         new: Expression = place
         for outcome, mask in cases:
             value = outcome.assign[place] if place in outcome.assign else place + outcome.change[place]
             new = where(mask, substitute(value, before), new)
         new = lanes.hold(new, DType.REAL if isinstance(place, Variable) else None)
         changed.set(lanes.f.any(lanes.value(new != place, DType.MASK)))
-        may_grow = any(place in outcome.change for outcome, _ in cases)  # an assigned value has been checked
-        _set_tokens(lanes, firing.timer, place, new, MAX_TOKENS if may_grow else 0)
+        # An assigned value has been checked already.
+        steps = [lanes.facts.whole(outcome.change[place]) for outcome, _ in cases if place in outcome.change]
+        _set_tokens(lanes, firing.timer, place, new, max((x[1] if x else MAX_TOKENS for x in steps), default=0))
     return changed
 
 
