@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import inspect
 import os
@@ -30,6 +31,7 @@ def cached(**options: Any) -> Callable[[Any], Any]:
     def compile_once(function: Any) -> Any:
         function.__qualname__ += f"_{_digest(sys.modules[function.__module__])}"
         dispatcher = njit(**options)(function)
+        dispatcher.compile = _without_collecting()(dispatcher.compile)
         try:
             dispatcher._cache = _Cache(function)  # what ``cache=True`` does, with our class
         except (RuntimeError, OSError):  # no folder can be written
@@ -37,6 +39,18 @@ def cached(**options: Any) -> Callable[[Any], Any]:
         return dispatcher
 
     return compile_once
+
+
+@contextlib.contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Compiling makes so many objects that Python would search the whole heap for garbage again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 # The digest

@@ -4,13 +4,13 @@ Numba takes a tuple apart and puts it together again at every call of a helper, 
 the time that it spent compiling.
 """
 
+import functools
 from typing import Any
 
 import numpy as np
 from numba import from_dtype, types
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
-from numba.np.arrayobj import populate_array
 
 from ssasc.arrays import Integers
 from ssasc.engines.state import FIELDS, State
@@ -66,12 +66,19 @@ def _read_field(context: Any, builder: Any, _: Any, table: Any, name: str) -> An
     kind, intp = _type_of(name), context.get_value_type(types.intp)
     if not isinstance(kind, types.Array):
         return word(0, context.get_value_type(kind))
-    array, shape = context.make_array(kind)(context, builder), [word(1 + axis, intp) for axis in range(kind.ndim)]
+    # Numba's own way to make an array goes through memory, which takes much longer to compile.
+    model, shape = context.data_model_manager[kind], [word(1 + axis, intp) for axis in range(kind.ndim)]
     strides = [size := intp(np.dtype(FIELDS[name].dtype).itemsize)]
     for length in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], length))
-    populate_array(array, word(0, array.data.type), shape, strides, size, None)
-    return array._getvalue()
+    array, position = model.get_value_type()(None), model.get_field_position
+    data = word(0, array.type.elements[position("data")])
+    for part, value in {"data": data, "itemsize": size, "nitems": functools.reduce(builder.mul, shape)}.items():
+        array = builder.insert_value(array, value, position(part))
+    for axis in range(kind.ndim):
+        array = builder.insert_value(array, shape[axis], [position("shape"), axis])
+        array = builder.insert_value(array, strides[axis], [position("strides"), axis])
+    return array
 
 
 @intrinsic

@@ -36,11 +36,13 @@ def _compiled(function: Any, arguments: tuple[Any, ...], inline: bool) -> Any:
     flags: Any = compiler.Flags()
     target = registry.cpu_target
     flags.no_compile = flags.no_rewrites = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-    flags.forceinline = inline
     flags.nrt, flags.error_model = NUMBA_OPTIONS["_nrt"], NUMBA_OPTIONS["error_model"]
     library = _PlainIR(target.target_context.codegen(), function.__name__)
     contexts = target.typing_context, target.target_context
-    return compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
+    helper = compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
+    # As a flag, this would have Numba compile ``min`` and its like once for each setting.
+    library.get_function(helper.fndesc.mangled_name).add_function_attribute("alwaysinline" if inline else "noinline")
+    return helper
 
 
 def inlined(function: Helper) -> Helper:

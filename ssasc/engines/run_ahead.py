@@ -7,7 +7,7 @@ ahead of the clock. The step's *reach* is the stretch of time from which it take
 from ssasc.compiler.codegen.abi import FAULT, REACH, SOME_CHUNKS
 from ssasc.engines.calls import activity_of, call_for_copy, fire
 from ssasc.engines.inlining import called, inlined
-from ssasc.engines.intrinsics import call, raw_reals
+from ssasc.engines.intrinsics import call, raw, raw_reals
 from ssasc.engines.schedule import earliest_copy, unschedule
 from ssasc.engines.state import State
 from ssasc.engines.ties import end_of_instant
@@ -59,15 +59,15 @@ def _take_offers(w: State, end: float) -> int:
 @called
 def _due_by(w: State, end: float) -> tuple[int, float]:
     """Lists the scheduled copies within a reach. Returns how many, and an earlier end if this one will not do."""
-    times, waiting, now = w.heap_times, w.heap_search, w.progress[0].now
+    times, copies, waiting, now = raw(w.heap_times), raw(w.heap_copies), raw(w.heap_search), w.progress[0].now
     until, latest = end_of_instant(w, end_of_instant(w, end)), now
     waiting[0], left, count = 0, 1, 0
     while left:
         left -= 1
         position = waiting[left]
         latest = max(latest, times[position])
-        if w.heap_copies[position] >= w.thinned:
-            w.contenders[count], count = w.heap_copies[position], count + 1
+        if copies[position] >= w.thinned:
+            raw(w.contenders)[count], count = copies[position], count + 1
         elif times[position] < end:  # no lane may pass the time at which a bound runs out
             return count, times[position]
         if count > _MOST_COPIES:
@@ -81,8 +81,9 @@ def _due_by(w: State, end: float) -> tuple[int, float]:
 @inlined
 def _sort(w: State, count: int) -> None:
     """By number, which settles ties."""
+    contenders = raw(w.contenders)
     for i in range(1, count):
-        copy = w.contenders[i]
-        while i and w.contenders[i - 1] > copy:
-            w.contenders[i], i = w.contenders[i - 1], i - 1
-        w.contenders[i] = copy
+        copy = contenders[i]
+        while i and contenders[i - 1] > copy:
+            contenders[i], i = contenders[i - 1], i - 1
+        contenders[i] = copy

@@ -30,7 +30,7 @@ def moments_of(values: Floats, valid: NDArray[np.int64]) -> Floats:
     return moments
 
 
-@cached(nogil=True, error_model="numpy")
+@cached(nogil=True, error_model="numpy", _nrt=False)
 def _accumulate(values: Any, valid: Any, out: Any) -> None:
     for series in range(values.shape[0]):
         m = out[:, series]
@@ -57,22 +57,26 @@ def _accumulate(values: Any, valid: Any, out: Any) -> None:
                 m4[c] += (d * d) * (d * d)
 
 
-@cached(nogil=True, error_model="numpy")
+@cached(nogil=True, error_model="numpy", _nrt=False)
 def merge_moments(total: Any, members: Any, part: Any) -> None:
     """Adds ``part`` to the configurations ``members`` of ``total``."""
     for series in range(part.shape[1]):
         for position in range(len(members)):
             a, b = total[:, series, members[position]], part[:, series, position]
-            for kind in (ABOVE_ALL, BELOW_ALL, UNDEFINED):
+            for kind in range(ABOVE_ALL, STATISTICS):
                 a[kind] += b[kind]
             if b[COUNT] == 0:
                 continue
             n = a[COUNT] + b[COUNT]
             p, q = a[COUNT] / n, b[COUNT] / n
             d = b[MEAN] - a[MEAN] if p else 0.0
-            a[M4] += b[M4] + d**4 * n * p * q * (p * p - p * q + q * q) + 6 * d * d * (p * p * b[M2] + q * q * a[M2])
+            a[M4] += (
+                b[M4]
+                + d * d * d * d * n * p * q * (p * p - p * q + q * q)
+                + 6 * d * d * (p * p * b[M2] + q * q * a[M2])
+            )
             a[M4] += 4 * d * (p * b[M3] - q * a[M3])
-            a[M3] += b[M3] + d**3 * n * p * q * (p - q) + 3 * d * (p * b[M2] - q * a[M2])
+            a[M3] += b[M3] + d * d * d * n * p * q * (p - q) + 3 * d * (p * b[M2] - q * a[M2])
             a[M2] += b[M2] + d * d * n * p * q
             a[MEAN] = a[MEAN] + d * q if p else b[MEAN]
             a[COUNT], a[LOW], a[HIGH] = n, min(a[LOW], b[LOW]), max(a[HIGH], b[HIGH])
