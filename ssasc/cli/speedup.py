@@ -66,7 +66,7 @@ def _show(result: Any, screen: Console) -> None:
         ("\nThe work done", counts),
     ):
         screen.print(heading, style="bold", soft_wrap=True)
-        header = ["designs", *columns]
+        header = ["configurations", *columns]
         print_table(screen, header, zip(sizes, *columns.values(), strict=True), header)
     screen.print(f"\nWith {sizes[-1]}, {table.reason.iloc[-1]}")
     if not table.agree.all():

@@ -38,7 +38,10 @@ def pareto(record: Record, measure: str | None) -> list[Chart]:
             line = alt.Chart(charts.thinned(steps, x, y)).mark_line(interpolate=turn, color=COLOURS[1], strokeWidth=1)
             chart += line.encode(x.x(), y.y())
         sides = [f"{'higher' if each in record.details['maximize'] else 'lower'} {each}" for each in (first, name)]
-        notes = [f"Better: {' and '.join(sides)}.", f"{on_front.sum():,} of {len(table):,} designs are on the front."]
+        notes = [
+            f"Better: {' and '.join(sides)}.",
+            f"{on_front.sum():,} of {len(table):,} configurations are on the front.",
+        ]
         found.append(charts.titled(chart, f"The Pareto front: {name} against {first}", notes))
     return found
 

@@ -51,7 +51,7 @@ def _leaders(record: Record, tried: pd.DataFrame, measures: list[str], limits: d
         panel = charts.intervals(data, x, verdict_colours(leaders), labelled=not panels, width=width)
         shading = charts.band(x, "x", [] if panels else band)
         panels.append(alt.layer(panel, *shading, *(charts.limit_line(x, "x", value) for value in values)))
-    designs = "finalists" if record.details.get("search") else "designs"
+    designs = "finalists" if record.details.get("search") else "configurations"
     notes = [
         f"{len(leaders)} of {len(record.table):,} {designs}, the best first.",
         key,
@@ -71,7 +71,7 @@ def _against_limit(record: Record, tried: pd.DataFrame, name: str, limits: list[
     dots = cloud(tried, (x, ""), (y, f"{name}_"), leading="chosen")
     chart = alt.layer(dots, *(charts.limit_line(y, "y", value) for value in limits))
     notes = [
-        f"The {len(tried):,} designs that were simulated, most of them briefly.",
+        f"The {len(tried):,} configurations that were simulated, most of them briefly.",
         "Dashed: the limit.",
         "Those off the scale are at its edge." if y.is_off(tried[f"{name}_estimate"]).any() else "",
     ]
@@ -86,7 +86,7 @@ def _against_parameters(record: Record, tried: pd.DataFrame) -> list[Chart]:
     scale = Scale.of_leaders(objective, tried["estimate"], _leading(tried)["estimate"])
     scale = scale.with_unit(unit_of(record, objective))
     choice = tried.head(0 if record.details["best"] is None else 1)
-    notes = ["Marked: the choice." if len(choice) else "", "Designs that lost early were run only briefly."]
+    notes = ["Marked: the choice." if len(choice) else "", "Configurations that lost early were run only briefly."]
     if len(names) == 2:
         chart, _ = charts.heat_map(
             tried, names[0], names[1], scale, choice.index, [unit_of(record, name) for name in names]

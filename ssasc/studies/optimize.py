@@ -119,7 +119,7 @@ def _search(model: Model, space: Space, question: Question, options: Options, me
     kept, refusal = accepted(model, tuple(question.measures), space.designs(tried))
     if not kept.any():
         raise ModelError(
-            f"The model refuses all {len(tried):,} designs that were tried. {refusal} "
+            f"The model refuses all {len(tried):,} configurations that were tried. {refusal} "
             "(A tuple is a continuous range. Give whole values as range(4, 9), or as 4:8 on the command line.)"
         )
     checked = problem_of(tried[kept])
@@ -138,7 +138,7 @@ def _search(model: Model, space: Space, question: Question, options: Options, me
         setting = Setting(problem_of(outcome.finalists), question, options, runner, meter, runs.fresh_seed())
         left = max(options.budget - runs.events, 1)
         wording = Wording(
-            "finalist" if listed is None else "design",
+            "finalist" if listed is None else "configuration",
             lambda count, events: max(count * events / (1 - _SEARCH_SHARE), 2 * options.budget),
         )
         ranking = choose(setting, Budget(max(left // len(outcome.finalists), 1), left), wording)

@@ -74,7 +74,7 @@ def pareto(
     check_names(designs.table, columns)
     order = np.lexsort((signs[0] * designs.interval(designs.measures[0])[0], pd.Index(VERDICTS).get_indexer(verdicts)))
     counts = Counter(verdicts.tolist())
-    answer = f"Of {len(verdicts):,} designs: {', '.join(f'{counts[v]:,} {v}' for v in VERDICTS if counts[v])}."
+    answer = f"Of {len(verdicts):,} configurations: {', '.join(f'{counts[v]:,} {v}' for v in VERDICTS if counts[v])}."
     return Front(
         designs.table.assign(**columns).iloc[order], result.work, result.seed, result.confidence, result.title,
         result.time_unit, _notes={**aims, "answer": [answer]},

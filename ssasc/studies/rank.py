@@ -114,6 +114,6 @@ def _check_size(problem: Problem) -> None:
     series = len(problem.sweep) * sum(map(is_random, problem.observations.lines))
     if series > MAX_SERIES:
         raise LimitError(
-            f"The ranking would follow {series:,} values (designs times simulated measures and their times), past the "
-            f"limit of {MAX_SERIES:,}. Leave designs out with a filter, or sample them."
+            f"The ranking would follow {series:,} values (configurations times simulated measures and their times), "
+            f"past the limit of {MAX_SERIES:,}. Leave configurations out with a filter, or sample them."
         )

@@ -83,15 +83,17 @@ def _effects(designs: Designs, varied: pd.DataFrame, measure: str, confidence: f
     ]
     table = pd.DataFrame(rows)
     if usable.any():
-        table.loc[table["effect"].isna(), "status"] = "it varies only in step with others, or the designs are too few"
+        table.loc[table["effect"].isna(), "status"] = (
+            "it varies only in step with others, or the configurations are too few"
+        )
     return table.sort_values("effect", ascending=False, kind="stable")
 
 
 def _status(usable: np.ndarray, statuses: np.ndarray) -> str:
     if missing := np.count_nonzero(~usable):
-        return f"{missing:,} of {len(usable):,} designs have no finite value, and are left out"
+        return f"{missing:,} of {len(usable):,} configurations have no finite value, and are left out"
     troubled = np.count_nonzero(statuses != "ok")
-    return f"the status of {troubled:,} of {len(usable):,} designs is not ok" if troubled else "ok"
+    return f"the status of {troubled:,} of {len(usable):,} configurations is not ok" if troubled else "ok"
 
 
 def _in_words(table: pd.DataFrame) -> str:

@@ -74,7 +74,7 @@ def test_pareto_and_sensitivity_read_what_run_saved(units, tmp_path, option, nam
     assert ssasc_command("run", units, *sweep, "--seed", 1, option, saved).status == 0
     for measure in ("availability", "first outage"):  # the second is infinite at rate 0
         front = ssasc_command("pareto", saved, "--minimize", "cost", "--maximize", measure)
-        assert front.status == 0 and "Of 6 designs: 1 on the front, 5 dominated." in front.out
+        assert front.status == 0 and "Of 6 configurations: 1 on the front, 5 dominated." in front.out
     effects = ssasc_command("sensitivity", saved, "--measure", "cost", "--out", "-")
     table = pd.read_csv(io.StringIO(effects.out))
     assert table[["parameter", "effect"]].to_numpy().tolist() == [["units", 10], ["rate", 0]]

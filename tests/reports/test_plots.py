@@ -144,7 +144,9 @@ def test_decisions_have_pictures_of_their_own():
     assert drawn(ranking.plot())[1].loc[0, ["label", "series"]].tolist() == ["rate=2, extra=0", "chosen"]
     assert "The lowest cost" in texts(ranking.plot())
     result = ssasc.simulate(model, designs, replications=500, seed=1)
-    assert "3 of 6 designs are on the front" in texts(ssasc.pareto(result, minimize="cost", maximize="served").plot())
+    assert "3 of 6 configurations are on the front" in texts(
+        ssasc.pareto(result, minimize="cost", maximize="served").plot()
+    )
     _, data = drawn(ssasc.sensitivity(result).plot(measure="cost"))
     assert list(data.label) == ["extra", "rate"] and list(data.x) == pytest.approx([5, 2])
     cells = [cell.text for cell in ElementTree.fromstring(ranking._repr_html_()).iter() if cell.tag in ("th", "td")]

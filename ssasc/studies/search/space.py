@@ -90,7 +90,7 @@ class Space:
         points = np.array(list(itertools.product(*((np.arange(count) + 0.5) / count for count in self.levels))))
         allowed = points[self.allows(points)]
         if not len(allowed):
-            raise SweepError(f"The space is empty: none of its {len(points):,} designs meets {self._filter()}.")
+            raise SweepError(f"The space is empty: none of its {len(points):,} configurations meets {self._filter()}.")
         return allowed if len(allowed) <= most else None
 
     def sample(self, size: int, seed: int) -> Floats:
@@ -109,7 +109,7 @@ class Space:
         """Up to ``size`` points that meet the filter, and at least one. They depend on no seed."""
         if not len(found := self.sample(size, 0)):
             raise SweepError(
-                f"No design of a large sample from the space meets {self._filter()}. Narrow the ranges. If the "
+                f"No configuration of a large sample from the space meets {self._filter()}. Narrow the ranges. If the "
                 "filter is an equation, compute one of its parameters from the others in the model."
             )
         return found

@@ -13,20 +13,20 @@ def about_the_search(ranking: Ranking, outcome: Outcome, runs: Runs, space: Spac
     sentences = []
     if outcome.history:
         sentences.append(
-            f"The search tried {runs.designs:,} designs in {len(outcome.history):,} generations, and its finalists "
-            f"were judged on fresh runs. Nothing is guaranteed of the rest of the space, where a "
-            f"{'feasible' if ranking.best is None else 'better'} design may exist."
+            f"The search tried {runs.designs:,} configurations in {len(outcome.history):,} generations, and its "
+            "finalists were judged on fresh runs. Nothing is guaranteed of the rest of the space, where a "
+            f"{'feasible' if ranking.best is None else 'better'} configuration may exist."
         )
     else:
-        sentences.append("The space is small, so all its designs were ranked.")
+        sentences.append("The space is small, so all its configurations were ranked.")
     if not outcome.converged:
-        sentences.append("The search ended before it had converged. A larger budget may find a better design.")
+        sentences.append("The search ended before it had converged. A larger budget may find a better configuration.")
     if runs.valueless:
         sentences.append(
-            f"It went around {runs.valueless:,} designs whose measures were undefined, or had not settled."
+            f"It went around {runs.valueless:,} configurations whose measures were undefined, or had not settled."
         )
     if runs.refused:
-        sentences.append(f"The model refused {runs.refused:,} designs, which were left out. {runs.refusal}")
+        sentences.append(f"The model refused {runs.refused:,} configurations, which were left out. {runs.refusal}")
     if ends := space.at_an_end(ranking.best or {}):
         sentences.append(
             f"The choice is at an end of the range of {', '.join(ends)}. A wider range may hold a better one."

@@ -41,8 +41,8 @@ def choose(setting: Setting, budget: Budget, wording: Wording) -> Ranking:
     summary = summarise(standings, table["verdict"], confidence, wording)
     if screened and screened.presumed:
         summary.append(
-            f"{screened.presumed:,} were dropped on runs too short to be sure, since no design in a sample of like "
-            "ones gained enough from longer runs."
+            f"{screened.presumed:,} were dropped on runs too short to be sure, since no configuration in a sample of "
+            "like ones gained enough from longer runs."
         )
     if problem.run_kinds and seems_solvable(problem, table.index[0]):
         summary.append("The model is Markovian and looks small, so solve can give exact values.")

@@ -68,7 +68,7 @@ class Race:
             position = self.position()
             with np.errstate(invalid="ignore"):
                 entering, wanted = self._entering(position), self._wanted(position)
-            meter.stage = f"{np.count_nonzero(position.contending):,} of {trials.size:,} designs in the race"
+            meter.stage = f"{np.count_nonzero(position.contending):,} of {trials.size:,} configurations in the race"
             next_look = _LOOK_OVER_PAST * trials.events_used[np.any(list(wanted.values()), axis=0)]
             # Where the work is optional, it must leave each design enough to settle at the earlier tolerance.
             is_dear = trials.events_used.sum() + next_look.sum() > most_events or (

@@ -76,7 +76,7 @@ class Screening:
 
     def _pass(self, brevity: float) -> None:
         screened, before = self._screened, self._screened.events.sum()
-        self._setting.meter.stage = f"screening {len(screened.survivors):,} of {self._size:,} designs"
+        self._setting.meter.stage = f"screening {len(screened.survivors):,} of {self._size:,} configurations"
         blocks = self._blocks(screened.survivors)
         tables, findings = [], []
         for number, members in enumerate(blocks):

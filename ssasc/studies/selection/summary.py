@@ -20,7 +20,7 @@ from ssasc.studies.selection.standings import UNDECIDED, VERDICTS, Standings
 class Wording:
     """``budget_for`` gives the call's ``budget`` that lets the undecided designs, so many, use so many events each."""
 
-    design: str = "design"  # what is ranked
+    design: str = "configuration"  # what is ranked
     budget_for: Callable[[int, float], float] = lambda _, events: events
 
 
