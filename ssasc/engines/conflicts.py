@@ -2,16 +2,16 @@
 
 from ssasc.compiler.codegen.abi import CANDIDATE_COUNT, FIRST_CONFLICT
 from ssasc.engines.inlining import inlined
-from ssasc.engines.intrinsics import raw_reals
+from ssasc.engines.intrinsics import raw, raw_reals
 from ssasc.engines.state import State
 
 
 @inlined
 def nominate(w: State, copy: int) -> None:
     """Makes it a candidate, as its kernel does when it becomes enabled."""
-    w.candidates[w.context[CANDIDATE_COUNT]] = copy
-    w.context[CANDIDATE_COUNT] += 1 - w.queued[copy]
-    w.queued[copy] = 1
+    raw(w.candidates)[w.context[CANDIDATE_COUNT]] = copy
+    w.context[CANDIDATE_COUNT] += 1 - raw(w.queued)[copy]
+    raw(w.queued)[copy] = 1
 
 
 @inlined

@@ -37,15 +37,15 @@ def _take_contenders(w: State) -> int:
     """Moves the candidates of the highest priority to ``contenders``. A kernel nominates its copy again if need be."""
     candidates, top = w.context[CANDIDATE_COUNT], 2**62
     for i in range(candidates):
-        top = min(top, activity_of(w, w.candidates[i]).precedence)
+        top = min(top, activity_of(w, raw(w.candidates)[i]).precedence)
     kept = count = 0
     for i in range(candidates):
-        copy = w.candidates[i]
+        copy = raw(w.candidates)[i]
         if activity_of(w, copy).precedence == top:
-            w.contenders[count], w.queued[copy] = copy, 0
+            raw(w.contenders)[count], raw(w.queued)[copy] = copy, 0
             count += 1
         else:
-            w.candidates[kept] = copy
+            raw(w.candidates)[kept] = copy
             kept += 1
     w.context[CANDIDATE_COUNT] = kept
     return count
@@ -60,8 +60,9 @@ def _draw_lots(w: State, count: int) -> int:
     _scale_lottery(w, chunks, 0.0)
     enabled = 0
     for i in range(count):
-        copy = w.contenders[enabled] = w.contenders[i]
-        enabled += weigh(w, copy)
+        copy = raw(w.contenders)[i]
+        if weigh(w, copy):
+            raw(w.contenders)[enabled], enabled = copy, enabled + 1
     if enabled > 1:
         note_conflict(w)
         _scale_lottery(w, chunks, uniform(w))

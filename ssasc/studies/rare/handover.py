@@ -19,7 +19,8 @@ from ssasc.studies.rare.lines import Finding, WeightedLines, joined
 from ssasc.studies.rare.runs import Bench
 
 _SOON = 5 * 10**7  # events of plain runs that take about as long as weighted runs take to compile
-_WORTH_WEIGHING = 2 * 10**6  # events of plain runs that take about as long as one configuration's weighted runs
+# Weighted runs over a finite span take about as long as so many plain events: for a configuration, and for a change.
+_COST_OF_A_CONFIGURATION, _COST_OF_A_CHANGE = 3 * 10**6, 8_000
 _EVENTS_FOR_A_CHANGE = 5_000  # with fewer, the event is not rare, and weighted runs would gain nothing
 _COMMON = 0.05  # a share that is not rare, whatever it costs to see
 _PROBES, _LONG_RUN = 4, 1_000  # plain runs that wait for the event; the events in one from which they are probed
@@ -64,6 +65,11 @@ def waits_long(sampler: Sampler, bench: Bench, members: Integers, events: int) -
 
 def is_open_ended(line: Line) -> bool:
     return any(leaf.run_kind.columns[leaf.column].open_ended for leaf in leaves(line.estimand))
+
+
+def _is_steady(line: Line) -> bool:
+    """Whether its weighted runs need a warm-up, which makes them about ten times as costly."""
+    return is_open_ended(line) or any(leaf.run_kind.long for leaf in leaves(line.estimand))
 
 
 class Handover:
@@ -126,9 +132,10 @@ class Handover:
             excess = (plain.high - plain.low) / 2 / goal.allowed(plain)
             needed = np.fmin(events * excess**2, 4 * each / goal.precision**2 if goal.precision else np.inf)
             needed = np.where(plain.verdict > Verdict.FEW_CHANGES, np.maximum(needed, 100 * events), needed)
-            # The configurations share the cost of compiling.
-            worth_it = np.count_nonzero(unfinished & rare & (needed > _WORTH_WEIGHING))
-            slow = needed > np.minimum(max(_SOON / max(worth_it, 1), _WORTH_WEIGHING), left / 2)
+            slow = needed > np.minimum(_SOON, left / 2)
+            if not _is_steady(line):  # the configurations that would gain share the cost of compiling
+                gains = unfinished & rare & (needed > _COST_OF_A_CONFIGURATION) & (each > _COST_OF_A_CHANGE)
+                slow |= gains & (needed[gains].sum() > _SOON)
             others = sum(not self._tried[other][members].all() for other in self._lines[self._lines.index(line) :])
             self._weigh(line, members, unfinished & rare & slow & (left >= LEAST_TO_START), left, others, goal)
         return self._settled[line][members]
