@@ -29,6 +29,20 @@ def test_only_the_rare_rows_turn_to_weighted_runs_and_a_store_repeats_them(tmp_p
     assert again.table.equals(first.table) and again.work.events < first.work.events / 100
 
 
+def test_a_sweep_turns_to_weighted_runs_sooner_than_one_configuration():
+    """A loss takes about 10,000 events. That is worth a compilation only for many."""
+    model = ssasc.Model("pair")
+    life, down = model.parameter("life", 4e4), model.place("down")
+    model.activity("fail", Exponential(rate=(10 - down) / life), give=down)
+    model.activity("mend", Exponential(rate=down / 0.8), take=down)
+    model.measure("loss", ssasc.reaches(down > 1, by=4e5))
+    sweep = ssasc.grid(life=[4e4 + 1e3 * n for n in range(24)])
+    one, many = (ssasc.simulate(model, x, **SURE, **QUIET) for x in (sweep.head(1), sweep))
+    assert "weighted" not in one._notes and many._notes["weighted"]["loss"] > 12
+    exact = ssasc.solve(model, sweep).table.estimate
+    assert all(map(is_right, many.table.itertuples(), exact))
+
+
 def test_a_ranking_with_twelve_nines():
     ranking = ssasc.rank(RAID, RAIDS, minimize="cost", at_most={"down": 1e-12}, **QUIET)
     assert RAID_DOWN(2, 4e5) > 1e-12 > RAID_DOWN(3, 2e5)

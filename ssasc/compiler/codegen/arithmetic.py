@@ -128,7 +128,10 @@ class Arithmetic:
 
     @contextmanager
     def if_any(self, test: Expression, rare: bool = False) -> Iterator[None]:
-        with self.f.branch(self.f.any(self.value(test, DType.MASK)), rare), self.block():
+        if (some := self.f.any(self.value(test, DType.MASK))).known:  # no branch, so what is computed here stays
+            yield
+            return
+        with self.f.branch(some, rare), self.block():
             if not self._known[test, DType.MASK].vector:  # the same in all lanes, so it holds in each
                 self._known[test, DType.MASK] = TRUE
             yield

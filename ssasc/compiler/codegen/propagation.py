@@ -6,8 +6,9 @@ another scope has many, and is called for each copy below the deepest scope in w
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from contextlib import nullcontext
+import itertools
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 
 from ssasc.compiler.codegen import locally_enabled
@@ -39,6 +40,17 @@ class Change:
     flag: Local | None
 
 
+@dataclass(frozen=True)
+class Refresh:
+    """Of a watcher's copies below ``anchor``, if any of the flags is set."""
+
+    watcher: Watcher
+    anchor: Region
+    from_outside: bool  # no row of the watcher's own scope has changed
+    flags: tuple[Local | None, ...]
+    changed: Local  # whether that moved a cached value
+
+
 class Propagator:
     def __init__(self, module: KernelModule) -> None:
         self.module = module
@@ -59,9 +71,24 @@ class Propagator:
             self._call_copies(lanes, watcher, self.program.root, lanes.all_chunks())
 
     def propagate(self, lanes: Lanes, firing: Firing, changed: dict[Expression, Local | None]) -> None:
-        fired = firing.timer
+        refreshes, high_fan_out = self._plan(lanes, firing, changed)
+        # Neighbours with one cause share a branch, and so whatever they compute alike.
+        for flags, group in itertools.groupby(refreshes, lambda refresh: refresh.flags):
+            for refresh in (together := list(group)):
+                refresh.changed.set(FALSE)
+            with _if_any_set(lanes, flags):
+                for refresh in together:
+                    self._refresh(lanes, refresh, firing.timer.region)
+        for row, change in high_fan_out:
+            with _if_any_set(lanes, [change.flag]):
+                self._wake(lanes, row, change.anchor)
+
+    def _plan(
+        self, lanes: Lanes, firing: Firing, changed: dict[Expression, Local | None]
+    ) -> tuple[list[Refresh], list[tuple[Expression, Change]]]:
+        """The refreshes in their order, and the rows that have too many readers for each to be written here."""
+        fired, refreshes, high_fan_out = firing.timer, [], []
         pending: dict[Watcher, list[tuple[Expression | None, Change]]] = {fired: [(None, Change(fired.region, None))]}
-        high_fan_out: list[tuple[Expression, Change]] = []
 
         def announce(row: Expression, change: Change) -> None:
             readers = [x for x in self._readers.get(row, []) if not self._is_unmoved(x, row, firing)]
@@ -78,16 +105,13 @@ class Propagator:
             watcher = min(pending, key=self._order.__getitem__)
             causes = pending.pop(watcher)
             for anchor in dict.fromkeys(change.anchor for _, change in causes):
-                mine = [(row, change.flag) for row, change in causes if change.anchor is anchor]
-                flag = lanes.f.local(FALSE)
-                flag.set(FALSE)
-                with lanes.f.branch(_any_set(lanes, [flag for _, flag in mine])), lanes.block():
-                    self._refresh(lanes, watcher, anchor, fired.region, flag, [row for row, _ in mine])
+                rows, flags = zip(*((row, x.flag) for row, x in causes if x.anchor is anchor), strict=True)
+                from_outside = all(row is not None and row.region is not watcher.region for row in rows)
+                flags = (None,) if None in flags else tuple(dict.fromkeys(flags))
+                refreshes.append(Refresh(watcher, anchor, from_outside, flags, flag := lanes.f.local(FALSE)))
                 for row in watcher.written() if isinstance(watcher, CachedValue) else []:
                     announce(row, Change(anchor if anchor.encloses(row.region) else row.region, flag))
-        for row, change in high_fan_out:
-            with lanes.f.branch(_any_set(lanes, [change.flag])), lanes.block():
-                self._wake(lanes, row, change.anchor)
+        return refreshes, high_fan_out
 
     def _is_unmoved(self, watcher: Watcher, row: Expression, firing: Firing) -> bool:
         """An immediate activity need not hear of what can only disable it, since it looks again before it fires."""
@@ -97,22 +121,14 @@ class Propagator:
             return False
         return can_only_disable(firing, row, watcher, self.module.facts)
 
-    def _refresh(
-        self,
-        lanes: Lanes,
-        watcher: Watcher,
-        anchor: Region,
-        home: Region,
-        changed: Local,
-        rows: list[Expression | None],
-    ) -> None:
+    def _refresh(self, lanes: Lanes, refresh: Refresh, home: Region) -> None:
+        watcher, anchor = refresh.watcher, refresh.anchor
         if watcher.region is anchor and anchor.encloses(home) and self._is_small(watcher):
-            self._body(lanes, watcher, changed)
+            self._body(lanes, watcher, refresh.changed)
         elif isinstance(watcher, Timer):
-            from_outside = all(row is not None and row.region is not watcher.region for row in rows)
-            self._call_timer(lanes, watcher, anchor, from_outside)
+            self._call_timer(lanes, watcher, anchor, refresh.from_outside)
         else:
-            changed.set(self._call_copies(lanes, watcher, anchor))
+            refresh.changed.set(self._call_copies(lanes, watcher, anchor))
 
     def _is_small(self, watcher: Watcher) -> bool:
         timed = isinstance(watcher, Timer) and not isinstance(watcher, ImmediateTimer)
@@ -200,8 +216,10 @@ def _gate(timer: Timer, anchor: Region) -> Expression:
     return fold("and", (x for x in conjuncts(timer.enabled) if x.region is None or x.region.encloses(anchor)), 1)
 
 
-def _any_set(lanes: Lanes, flags: Iterable[Local | None]) -> Operand:
+@contextmanager
+def _if_any_set(lanes: Lanes, flags: Iterable[Local | None]) -> Iterator[None]:
     result = FALSE
-    for flag in dict.fromkeys(flags):
+    for flag in flags:
         result = lanes.f.binary("or", result, TRUE if flag is None else flag.get())
-    return result
+    with lanes.if_any(Computed(result)):
+        yield
