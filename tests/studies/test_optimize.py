@@ -129,7 +129,7 @@ def test_nothing_feasible_names_the_nearest():
     model = formula(cost=lambda x, y, n, k: x, gain=lambda x, y, n, k: 1 - (x - 4) ** 2)
     found = ssasc.optimize(model, {"x": (0, 10)}, minimize="cost", at_least={"gain": 2}, **QUIET)
     assert found.best is None and math.isclose(found.table.x.iloc[0], 4, abs_tol=0.1)
-    assert "a feasible design may exist" in " ".join(found.summary)
+    assert "a feasible configuration may exist" in " ".join(found.summary)
 
 
 def test_a_seed_repeats_it_and_a_store_spares_the_work(queue, tmp_path):
@@ -153,8 +153,8 @@ def test_a_seed_repeats_it_and_a_store_spares_the_work(queue, tmp_path):
         ({"rate": range(5, 2)}, {}, "no values"),
         ({"rate": ["fast", "slow"]}, {}, "must be numbers"),
         ({"rat": (2, 3)}, {}, "Did you mean 'rate'"),
-        ({"rate": (2, 3)}, {"where": "rate > 3"}, "No design of a large sample"),
-        ({"rate": [2, 3]}, {"where": "rate > 3"}, "none of its 2 designs"),
+        ({"rate": (2, 3)}, {"where": "rate > 3"}, "No configuration of a large sample"),
+        ({"rate": [2, 3]}, {"where": "rate > 3"}, "none of its 2 configurations"),
         ({"rate": (-3, -2)}, {}, "refuses all"),
         ({"rate": (2, 3)}, {"budget": 1000}, "whole search"),
         ({"rate": (2, 3)}, {"at_most": {"bussy": 1}}, "Did you mean 'busy'"),

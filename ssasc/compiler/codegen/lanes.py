@@ -82,7 +82,7 @@ class Lanes(Arithmetic):
         self._blocks: dict[Region, Operand] = {}
         self._reductions: dict[Hashable, Local] = {}
         self._repeat: Operand | None = literal("i32", 0)  # of the loop around a shared draw; None within such a draw
-        self._at_exit: list[Callable[[], None]] = []
+        self._at_exit: list[Callable[[], object]] = []
         if module.program.own_time:
             self.stand_ins[NOW] = maximum(LANE_TIME, Computed(self.now))
 
@@ -369,7 +369,7 @@ class Lanes(Arithmetic):
     # Leaving
 
     def reduce_on_exit(
-        self, key: Hashable, op: str, operand: Operand, neutral: Operand, use: Callable[[Operand], None]
+        self, key: Hashable, op: str, operand: Operand, neutral: Operand, use: Callable[[Operand], object]
     ) -> None:
         """Joins the operands of all chunks by "min", "max" or "or", and uses the result once, on leaving."""
         f = self.f
