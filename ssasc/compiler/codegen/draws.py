@@ -127,10 +127,15 @@ def _fill_batch(lanes: Lanes, stream: Stream, draw: Callable[[Uniforms], Express
     )
     slots, count = f.offset(_batch(lanes, stream), width, "double"), f.convert(length, "i64")
     if lanes.mode.vectors:  # a vector holds one variate of each lane
-        with f.count(i64(0), count) as slot, lanes.block():
-            position = _after(f, first, f.binary("sub", f.binary("sub", count, 1), slot))
-            variates = lanes.value(draw(_uniforms_at(lanes, stream, position)), DType.REAL)
-            f.store(variates, f.offset(slots, f.binary("mul", slot, width), "double"), vector=True)
+        # The first uniform numbers get a pass of their own, since the processor overlaps short passes better.
+        for is_last_pass in (False, True):
+            with f.count(i64(0), count) as slot, lanes.block():
+                uniform = _uniforms_at(
+                    lanes, stream, _after(f, first, f.binary("sub", f.binary("sub", count, 1), slot))
+                )
+                address = f.offset(slots, f.binary("mul", slot, width), "double")
+                value = draw(_with_first_from(f, address, uniform)) if is_last_pass else uniform(0)
+                f.store(lanes.value(value, DType.REAL), address, vector=True)
     else:  # a vector holds the whole batch
         numbers = f.binary("sub", f.binary("sub", length, 1), f.lane_numbers())
         sample = draw(_uniforms_at(lanes, stream, _after(f, first, f.convert(numbers, "i64"))))
@@ -138,3 +143,8 @@ def _fill_batch(lanes: Lanes, stream: Stream, draw: Callable[[Uniforms], Express
     _move_to(lanes, stream, _after(f, first, count))
     lanes.store(stream.length, Computed(length))
     lanes.store(stream.left, Computed(f.binary("mul", length, width)))
+
+
+def _with_first_from(f: Function, address: Operand, uniform: Uniforms) -> Uniforms:
+    first = RandomNumber(lambda: f.load("double", address, vector=True))
+    return lambda n: uniform(n) if n else first
