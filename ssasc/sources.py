@@ -9,6 +9,7 @@ import functools
 import hashlib
 import importlib.util
 import sys
+import threading
 from collections.abc import Iterable, Sequence
 from importlib.machinery import PathFinder
 from pathlib import Path
@@ -19,6 +20,7 @@ _TOP_LEVEL = ("distributions", "models")  # beside the package in a checkout, an
 _IS_CHECKOUT = (PACKAGE / "models.py").is_file()  # a wheel leaves the stand-ins out
 
 _sources: dict[Path, bytes] = {}
+_parsing = threading.Lock()  # some releases of Python 3.11 fail when two threads parse at once, as a cluster's would
 
 
 def locate(name: str) -> Path:
@@ -57,7 +59,8 @@ def source_of(file: Path) -> bytes:
 
 def code_digest(files: Iterable[Path]) -> str:
     """The same whatever the comments, docstrings, layout and version of Python."""
-    return hashlib.sha256(b"".join(_digest_of_code(source_of(file)) for file in files)).hexdigest()
+    with _parsing:
+        return hashlib.sha256(b"".join(_digest_of_code(source_of(file)) for file in files)).hexdigest()
 
 
 @functools.cache

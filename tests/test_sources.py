@@ -1,9 +1,12 @@
 """A digest of the source stands for the code that is loaded, and for nothing else."""
 
+import ast
 import os
 import shutil
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -71,3 +74,22 @@ print(revision())
     printed = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, env=environment, text=True)
     before_loading_it, after = printed.split()
     assert before_loading_it == revision() != after
+
+
+def test_threads_do_not_parse_at_once(tmp_path, monkeypatch):
+    parse, parsing, overlaps = ast.parse, [], []
+
+    def slowly(source):
+        overlaps.append(len(parsing))
+        parsing.append(source)
+        time.sleep(0.02)
+        parsing.remove(source)
+        return parse(source)
+
+    files = [tmp_path / f"{number}.py" for number in range(4)]
+    for file in files:
+        file.write_text(f"name = {str(file)!r}\n")
+    with monkeypatch.context() as patch, ThreadPoolExecutor(4) as pool:
+        patch.setattr(ast, "parse", slowly)
+        digests = set(pool.map(lambda file: code_digest([file]), files))
+    assert len(digests) == 4 and overlaps == [0] * 4

@@ -53,7 +53,7 @@ def machine_code(text: str) -> llvm.ExecutionEngine:
         name, features = _processor()
         if '@"ssasc.' in text:
             _link_special_functions()
-        effort = 2 if len(text) < 3_000_000 else 0  # a very large model would wait longer than it gains
+        effort = 2 if len(text) < 6_000_000 else 0  # a very large model would wait longer than it gains
         machine = llvm.Target.from_default_triple().create_target_machine(name, features, opt=effort, jit=True)
         module = llvm.parse_assembly(text, llvm.create_context())
         module.triple, module.data_layout = llvm.get_process_triple(), str(machine.target_data)
