@@ -10,12 +10,13 @@ import numpy as np
 from ssasc.arrays import Integers
 from ssasc.compiler.analysis.facts import describe_copy, message_for
 from ssasc.compiler.codegen import abi
+from ssasc.distributions._law import Requirement
 from ssasc.engines.endless_loops import MAX_AT_ONE_INSTANT
 from ssasc.engines.geometry import Geometry
 from ssasc.engines.state import State
 from ssasc.errors import ModelError
 from ssasc.expressions import Region
-from ssasc.language.elements import Place
+from ssasc.language.elements import Place, Variable
 from ssasc.language.limits import MAX_TOKENS
 from ssasc.language.sweeps import Sweep
 
@@ -36,13 +37,19 @@ class StoppedRun:
         region, lane, value = fault.region, int(context[abi.FAULT_LANE]), float(context.view(float)[abi.FAULT_VALUE])
         offset = int(context[abi.FAULT_RECORD] - self.geometry.records[region].ctypes.data)
         instance = offset // (16 * region.depth) if region.depth else 0
-        if lane < 0:  # an overflow, found after the lanes were done
-            place = fault.requirement.found
-            assert isinstance(place, Place)
-            tokens = self.geometry.marking(self.state.blocks, place).max(axis=0)
+        requirement = fault.requirement
+        if lane < 0:  # an overflow, found by one test for all lanes and all the places that the firing fills
+            place, tokens = self._fullest_place()
+            requirement = Requirement(place <= MAX_TOKENS, requirement.demand, place)
             lane, value = int(np.argmax(tokens > MAX_TOKENS)), float(tokens.max())
         where = self._where(region, instance, lane)
-        return ModelError(f"{fault.owner}: {message_for(fault.requirement, value)}, {where}.")
+        return ModelError(f"{fault.owner}: {message_for(requirement, value)}, {where}.")
+
+    def _fullest_place(self) -> tuple[Place, Integers]:
+        """With the most tokens that any of its copies has, by lane."""
+        places = [place for place in self.geometry.compiled.program.places if not isinstance(place, Variable)]
+        markings = [(place, self.geometry.marking(self.state.blocks, place).max(axis=0, initial=0)) for place in places]
+        return max(markings, key=lambda marking: marking[1].max())
 
     def endless_loop(self) -> ModelError:
         state = self.state

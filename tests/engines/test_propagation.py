@@ -87,6 +87,18 @@ def test_servers_that_start_together_each_have_their_own_delay(engine):
     assert_covers(model, ssasc.grid(size=range(1, 25)), lambda size: {"done": 1 + size / (size + 1)}, engine, runs=4000)
 
 
+@on_every_engine
+@pytest.mark.parametrize("is_swept", [False, True])
+def test_an_overflow_names_the_place_that_is_full(engine, is_swept):
+    model = ssasc.Model("overflow")
+    step, room = model.parameter("step", 1000), model.parameter("room", 5000)
+    small, big = model.place("small"), model.place("big", 2**30 - room)
+    model.activity("fill", Exponential(rate=1), give={small: 1, big: step if is_swept else 1000})
+    model.measure("tokens", ssasc.at(small + big, 100))
+    with pytest.raises(ssasc.ModelError, match="but big is 1073741824, in the configuration room=5000,"):
+        ssasc.simulate(model, ssasc.grid(room=[900_000, 5000]), engine=engine, replications=2, seed=1)
+
+
 def test_a_tile_is_prepared_once_and_goes_with_its_sweep():
     model = ssasc.load("redundant")
     compiled_for, sweep = (read_sweep(model, ssasc.grid(mttf=np.linspace(200, 800, 32))) for _ in range(2))
