@@ -52,7 +52,8 @@ def test_the_default_tolerance_is_refined_while_that_is_cheap():
 def test_the_guarantee_states_the_margin_that_it_uses():
     question = {"minimize": "cost", "at_least": {"availability": 0.9}, "margin": {"availability": 0.01}}
     claim = ssasc.rank(UNIT, ssasc.grid(rate=[9, 20]), **question, **QUIET).summary[1]
-    assert "it has availability at least 0.89, and no configuration with availability at least 0.9 has lower" in claim
+    words = "it has availability at least 0.89, and no configuration with availability at least 0.9 has lower cost"
+    assert words in claim
 
 
 @pytest.mark.parametrize(

@@ -64,7 +64,8 @@ def test_parameters_that_move_together_are_not_told_apart():
 def test_designs_without_a_value_are_left_out_and_counted():
     result = ssasc.simulate(UNITS, ssasc.grid(rate=[0, 0.5, 1]), measures=["first outage"], seed=1)
     (row,) = effects(result).to_dict("records")
-    assert row["ci_low"] < 1 < row["ci_high"] and row["status"].startswith("1 of 3 configurations have no finite")
+    assert row["ci_low"] < 1 < row["ci_high"]
+    assert row["status"].startswith("1 of 3 configurations have no finite value")
 
 
 def test_mistakes_are_named():
