@@ -238,15 +238,15 @@ class Lanes(Arithmetic):
         chunks = chunks or self.f.binary("shl", i64(1), self.chunk)
         return self.f.call(helper, "i64", self.context, record, chunks, self.now, own=True)
 
-    def call_on_exit(self, key: Hashable, calls: Callable[[Operand], object]) -> None:
-        """Has the calls made once, on leaving, for the set of all chunks that come here."""
+    def call_on_exit(self, key: Hashable, calls: Callable[[Operand], object], where: Expression | None = None) -> None:
+        """Has the calls made once, on leaving, for the set of chunks that come here, or in which ``where`` holds."""
         f = self.f
 
         def if_wanted(chunks: Operand) -> None:
             with f.branch(f.compare("ne", chunks, 0)):
                 calls(chunks)
 
-        present = f.binary("shl", i64(1), self.chunk)
+        present = f.binary("shl", i64(1), self.chunk) if where is None else self.chunk_if(where)
         self.reduce_on_exit(key, "or", present, i64(0), if_wanted if self.mode.vectors else calls)
 
     @contextmanager

@@ -100,11 +100,10 @@ def _activate(lanes: Lanes, owner: Owner, where: Expression, then: Callable[[], 
     f = lanes.f
 
     def tell(chunks: Operand) -> None:
-        with f.branch(f.compare("ne", chunks, 0)):
-            f.store(f.binary("or", f.load("i64", address := lanes.active_chunks(owner)), chunks), address)
-            then()
+        f.store(f.binary("or", f.load("i64", address := lanes.active_chunks(owner)), chunks), address)
+        then()
 
-    lanes.reduce_on_exit((owner, "chunks"), "or", lanes.chunk_if(where), i64(0), tell)
+    lanes.call_on_exit((owner, "chunks"), tell, where)
 
 
 def _improve(lanes: Lanes, owner: Owner, table: int, better: str, value: Operand) -> None:
